@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
-from lowctrl.numerics._nonsmooth import Bfgs
+from lowctrl.numerics._nonsmooth import Bfgs, Function
 from lowctrl.numerics._records import Array
+from lowctrl.synthesis._direct.charts import Chart, Entries, Tilts
 from lowctrl.synthesis._direct.landscape import Cost, Landscape, Memory
 
 # BFGS corrects a first step that is too long far sooner than one that is too short.
-_FIRST_STEP = 5.0
+_FIRST_STEP = {Entries: 5.0, Tilts: 1.0}
 # A fall in the logarithm of the cost under this, over a window of steps, is no progress.
 _STALL = 1e-5
 # The first phase ends this far inside the feasible set, or less for a lightly damped plant.
@@ -70,24 +70,22 @@ class Descent:
 
     def _restart(self, landscape: Landscape) -> None:
         """Begin afresh from the best point, with units that suit it."""
-        form = landscape.form
-        self.matrix = form.clip(self.matrix)
-        size = np.abs(self.matrix - landscape.origin) / self._natural
-        spread = np.sqrt(np.outer((size**2).mean(axis=1), (size**2).mean(axis=0)) ** 0.5)
-        unit = self._natural * (size + np.maximum(spread, 0.1))
-        self._unit = np.minimum(unit, form.upper - form.lower)[form.free]
-        self._bounded = bool(np.isfinite([form.lower[form.free], form.upper[form.free]]).any())
-        x = self.matrix[form.free] / self._unit
+        self.matrix = landscape.form.clip(self.matrix)
+        kind = Tilts if Tilts.keep_structure(landscape) else Entries
+        self._chart: Chart = kind(landscape, self.matrix, self._natural)
+        x = np.zeros(landscape.form.free.sum())
         self._descending = True
         value, gradient = self._function(landscape)(x, np.inf)
         if not self.feasible:
-            self._descending = False
+            # Tilts would lead the first phase to infinite gain, where it often finds a dead end.
+            self._descending, kind = False, Entries
+            self._chart = Entries(landscape, self.matrix, self._natural)
             value, gradient = self._function(landscape)(x, np.inf)
             self._margin = min(self._margin, 0.1 * abs(value))
         if gradient is None or not x.size:
             self.finished = True
         else:
-            self._bfgs, self._values = Bfgs(x, value, gradient, _FIRST_STEP), [value]
+            self._bfgs, self._values = Bfgs(x, value, gradient, _FIRST_STEP[kind]), [value]
 
     def _step(self, landscape: Landscape, bfgs: Bfgs) -> None:
         try:
@@ -103,6 +101,8 @@ class Descent:
         if moving and len(self._values) > window:
             moving = self._values[-window] - bfgs.value > _STALL * scale
         if moving:
+            self._chart.move(bfgs.x)
+            bfgs.x = np.zeros(len(bfgs.x))
             return
         self._bfgs = None
         if self._descending and bfgs.value < self.value - 1e-4 and self._memory.penalty < 1e6:
@@ -115,31 +115,18 @@ class Descent:
             if self.feasible:
                 self.finished, self._at_restart = False, np.inf
 
-    def _function(
-        self, landscape: Landscape
-    ) -> Callable[[Array, float], tuple[float, Array | None]]:
-        form, unit = landscape.form, self._unit
+    def _function(self, landscape: Landscape) -> Function:
+        chart = self._chart
 
         def function(x: Array, ceiling: float) -> tuple[float, Array | None]:
             self.evaluations += 1
-            matrix = form.fixed.copy()
-            matrix[form.free] = wanted = x * unit
-            if not x @ x < 1e40:
+            matrix, distance = chart.locate(x)
+            if not distance + np.vdot(matrix, matrix) < 1e200:
                 return np.inf, None
-            if not self._bounded:
-                cost = self._measure(landscape, matrix, ceiling)
-                return cost.value, None if cost.gradient is None else cost.gradient[
-                    form.free
-                ] * unit
-            # Outside the bounds: the nearest point's cost, plus the distance to it.
-            matrix = form.clip(matrix)
-            excess = (wanted - matrix[form.free]) / unit
-            distance = float(np.abs(excess).sum())
             cost = self._measure(landscape, matrix, ceiling - distance)
             if cost.gradient is None:
                 return np.inf, None
-            inside = cost.gradient[form.free] * unit
-            return cost.value + distance, np.where(excess == 0, inside, np.sign(excess))
+            return cost.value + distance, chart.pull_back(cost.gradient)
 
         return function
 
