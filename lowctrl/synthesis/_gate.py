@@ -171,7 +171,7 @@ def _cautions(goal: Goal, controller: Realization, loops: Sequence[Realization])
     if not closed.size:
         return notes
     fastest = max(np.abs(closed).max(), np.abs(own).max(initial=0.0))
-    if not goal.dt and speeds.any() and fastest > 1e4 * speeds.max():
+    if not goal.dt and speeds.any() and fastest > 990 * speeds.max():
         notes.append(
             f"High gain: the controller or the loop has a pole of magnitude {fastest:.2g}, where "
             f"the plant's fastest is {speeds.max():.2g}. Add a weight on the control signal or on "

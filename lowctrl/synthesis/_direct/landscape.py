@@ -18,8 +18,10 @@ from lowctrl.synthesis._problem import Problem
 
 # Many optima lie at infinite gain or on the stability boundary. Each factor of e in gain beyond
 # _HIGH_GAIN natural units, or in closeness to the boundary, must buy this fraction of the norm.
-_PRICE = 2e-4
+_PRICE = 1e-4
 _HIGH_GAIN = 100.0
+# Few models hold this many times above its fastest mode, so a pole beyond that pays far more.
+_FAST, _FAST_PRICE = 1e3, 5e-4
 # A norm that falls as 1/gain would pay that price for ever; past this, rounding would decide it.
 _ABSURD_GAIN = 1e7
 # Rates, relative to the plant's slowest: where that price begins, and a stable controller's margin.
@@ -121,6 +123,7 @@ class Landscape:
             self.form.free / (_ABSURD_GAIN * np.maximum(largest, self.natural)) ** 2
         )
         self._slow = _SLOW * units.slowest
+        self._fast = np.inf if self.dt else _FAST * units.fastest
         self._rounding = 1e3 * EPS / (self.dt or 1.0)
 
     @property
@@ -144,10 +147,6 @@ class Landscape:
                 loop.watched.append(frequency)
                 overlooked = True
         return overlooked
-
-    def _wall(self, poles: Array) -> float:
-        """The growth rate that a mode must stay under to be stable beyond rounding."""
-        return -self._decay * (1 + 1e-9) - self._rounding * float(np.abs(poles).max(initial=0.0))
 
     def _violations(self, matrix: Array) -> list[tuple[float, Array]]:
         """How far each constraint on the controller is from holding, with its gradient."""
@@ -204,11 +203,13 @@ class Landscape:
             return Cost(np.inf)
         for member in closed:
             poles = member.poles(self._peak)
-            fastest = growth_rates(poles, self.dt).max(initial=-np.inf)
-            if not fastest < self._wall(poles):
+            growth = growth_rates(poles, self.dt).max(initial=-np.inf)
+            speed = float(np.abs(poles).max(initial=0.0))
+            # Each mode must be stable beyond rounding.
+            if not growth < -self._decay * (1 + 1e-9) - self._rounding * speed:
                 return Cost(np.inf)
-            if self._peak and fastest > -self._slow:
-                price, gradient = self._closeness(member)
+            if (self._peak and growth > -self._slow) or speed > self._fast:
+                price, gradient = self._pole_prices(member)
                 extra, slope = extra + price, slope + gradient
         gamma, gradient = (
             self._hinf(closed, peak, limit, memory) if peak else self._h2(closed, limit)
@@ -218,14 +219,18 @@ class Landscape:
         gamma = max(gamma, 1e-150)
         return Cost(math.log(gamma) + extra, gradient / gamma**2 + slope, gamma, feasible)
 
-    def _closeness(self, closed: Closed) -> tuple[float, Array]:
+    def _pole_prices(self, closed: Closed) -> tuple[float, Array]:
+        """What the loop pays for poles that are too slow or too fast, with the gradient."""
         spectrum = Spectrum(closed.A, self.dt)
         price, gradient = 0.0, np.zeros(self.origin.shape)
-        for index in np.argsort(-spectrum.rates)[:4]:
+        for index in np.argsort(-spectrum.rates)[:4] if self._peak else ():
             rate = spectrum.rates[index]
             if -self._slow < rate < 0:
                 price += _PRICE * math.log(-self._slow / rate)
                 gradient = gradient - _PRICE / rate * closed.rate_gradient(spectrum, index)
+        for index in np.flatnonzero(np.abs(spectrum.values) > self._fast):
+            price += _FAST_PRICE * math.log(abs(spectrum.values[index]) / self._fast)
+            gradient = gradient + _FAST_PRICE * closed.rate_gradient(spectrum, index, log=True)
         return price, gradient
 
     def _hinf(

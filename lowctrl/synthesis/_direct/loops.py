@@ -13,7 +13,9 @@ from scipy.linalg import lapack
 
 from lowctrl.numerics._norms import slicot_peak, solve_lyapunov
 from lowctrl.numerics._records import Array, Plant
-from lowctrl.synthesis._direct.peaks import ModalResponse
+from lowctrl.synthesis._direct.peaks import NARROW, ModalResponse
+
+_AB13DD_STATES = 45
 
 
 def eigenvalues_of(A: Array) -> Array:
@@ -32,11 +34,14 @@ class Spectrum:
 
     def __init__(self, A: Array, dt: float) -> None:
         real, self._imaginary, self._left, self._right, info = lapack.dgeev(A)
-        self._values, self._dt = real + 1j * self._imaginary, dt
-        self.rates = growth_rates(self._values, dt) if not info else np.full(len(A), np.inf)
+        self.values, self._dt = real + 1j * self._imaginary, dt
+        self.rates = growth_rates(self.values, dt) if not info else np.full(len(A), np.inf)
 
-    def gradient(self, index: int) -> tuple[Array, Array]:
-        """Vectors whose outer product's real part is this rate's gradient in the matrix."""
+    def gradient(self, index: int, log: bool = False) -> tuple[Array, Array]:
+        """Vectors whose outer product's real part is this rate's gradient in the matrix.
+
+        With `log` it is the gradient of the logarithm of the eigenvalue's magnitude.
+        """
         index -= int(self._imaginary[index] < 0)
         left, right = self._left[:, index], self._right[:, index]
         if self._imaginary[index]:
@@ -44,7 +49,8 @@ class Spectrum:
                 left - 1j * self._left[:, index + 1],
                 right + 1j * self._right[:, index + 1],
             )
-        scale = left @ right * (self._values[index] * self._dt if self._dt else 1.0)
+        step = 1.0 if log else self._dt
+        scale = left @ right * (self.values[index] * step if step else 1.0)
         return left / (scale or 1e-300), right
 
 
@@ -60,7 +66,19 @@ class Loop:
         self.watched: list[float] = []  # Frequencies at which a peak was once overlooked.
         self.identity = np.eye(plant.n)
         narrow, wide = sorted((plant.nz, plant.nw))
-        self.modal = plant.n**2 * (plant.n + narrow) + 20 * narrow**2 * wide > 25_000
+        self.modal = plant.n > (19 if narrow <= NARROW else 26) or narrow**2 * wide > 15_000
+
+    @property
+    def oracles(self) -> tuple[bool, bool]:
+        """Whether to ask AB13DD for the peak, and whether the modal form.
+
+        The quicker comes first. If it overlooks a peak the other takes over, and then both work.
+        """
+        misses = len(self.watched)
+        if self.n > _AB13DD_STATES:
+            return False, True
+        modal = self.modal != (misses == 1)
+        return not modal or misses > 1, modal or misses > 1
 
 
 class Closed:
@@ -81,9 +99,9 @@ class Closed:
         self.A, self.B = self.whole[:n, :n], self.whole[:n, n:]
         self.C, self.D = self.whole[n:, :n], self.whole[n:, n:]
 
-    def rate_gradient(self, spectrum: Spectrum, index: int) -> Array:
-        """The gradient of one mode's growth rate."""
-        left, right = spectrum.gradient(index)
+    def rate_gradient(self, spectrum: Spectrum, index: int, log: bool = False) -> Array:
+        """The gradient of one mode's growth rate, or with `log` of its magnitude's logarithm."""
+        left, right = spectrum.gradient(index, log)
         n = self.loop.n
         return ((left @ self.inject[:n])[:, None] * (self.sense[:, :n] @ right)).real
 
@@ -91,7 +109,7 @@ class Closed:
         """The eigenvalues; `for_peak` also keeps what `peak_frequencies` needs."""
         if not self.loop.n:
             return np.zeros(0, dtype=complex)
-        if not (for_peak and (self.loop.modal or self.loop.watched)):
+        if not (for_peak and self.loop.oracles[1]):
             return eigenvalues_of(self.A)
         values, self._vectors = np.linalg.eig(self.A)
         self._values = values.astype(complex)
@@ -103,13 +121,14 @@ class Closed:
         if not loop.n:
             return [np.inf]
         discrete = loop.dt > 0
-        if not loop.modal:
+        by_ab13dd, by_modes = loop.oracles
+        if by_ab13dd:
             frequency = slicot_peak(self.A, self.B, self.C, self.D, discrete, 1e-7, hint)[1]
             found.append(hint if math.isnan(frequency) else frequency)
-        if loop.modal or loop.watched:
+        if by_modes:
             modal = ModalResponse(self._values, self._vectors, self.B, self.C, self.D, discrete)
             found.append(modal.peak_frequency([hint, *loop.watched]))
-        return found + loop.watched[1:]
+        return found + loop.watched[2:]
 
     def h2_norm(self) -> float:
         """The H2 norm; in continuous time the feedthrough is known to cancel."""
