@@ -8,15 +8,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
 
 from lowctrl.errors import Interrupted, NotFoundError
 from lowctrl.numerics._records import Array, Realization
-from lowctrl.numerics._threads import quiet_numerics
 from lowctrl.synthesis._gate import Checked, check_matrix
 from lowctrl.synthesis._problem import Problem
 from lowctrl.synthesis._progress import Progress
+from lowctrl.synthesis._workers import spread
 
 Result = TypeVar("Result")
 
@@ -50,17 +49,7 @@ class Options:
 
     def map(self, function: Callable[..., Result], tasks: Sequence[tuple]) -> Iterator[Result]:
         """``function(*task)`` for each task, in order, on joblib's active back end."""
-        if len(tasks) < 2 or joblib.effective_n_jobs(self.n_jobs) == 1:
-            return (function(*task) for task in tasks)
-        backend = joblib.parallel.get_active_backend()[0]
-        streaming = "generator" if backend.supports_return_generator else "list"
-        pool = joblib.Parallel(self.n_jobs, return_as=streaming, batch_size=1, max_nbytes=None)
-        return iter(pool(joblib.delayed(_in_worker)(function, task) for task in tasks))
-
-
-def _in_worker(function: Callable[..., Result], task: tuple) -> Result:
-    with quiet_numerics():
-        return function(*task)
+        return spread(function, tasks, self.n_jobs)
 
 
 @dataclass(eq=False)

@@ -53,17 +53,18 @@ class Descent:
         stop = self.evaluations + evaluations
         before = self.rank()
         while not self.finished and self.evaluations < stop and not self.gamma <= goal:
+            if self.evaluations and time.time() > deadline:
+                break
             if self._bfgs is None:
                 self._restart(landscape)
             else:
                 self._step(landscape, self._bfgs)
-            if time.time() > deadline:
-                break
         self.progress = before[0] - self.value if self.feasible else before[1] - self.infeasibility
         return self
 
-    def reassess(self, landscape: Landscape) -> None:
-        """Forget the value, which has proved too low, and be ready to go on from the same point."""
+    def reassess(self, landscape: Landscape, peak: tuple[int, float]) -> None:
+        """Forget the value, which overlooked this peak, and be ready to go on from here."""
+        self._memory.plant, self._memory.frequency = peak
         self.value = self.gamma = self.progress = self._at_restart = np.inf
         self.finished, self._bfgs = False, None
         self._restart(landscape)

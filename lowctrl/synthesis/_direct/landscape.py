@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from lowctrl.numerics._records import Array, Plant, Realization
 from lowctrl.numerics._stability import EPS, state_scale
 from lowctrl.synthesis._direct.loops import Closed, Gain, Loop, Spectrum, growth_rates
 from lowctrl.synthesis._direct.units import Units
-from lowctrl.synthesis._problem import Problem
+
+if TYPE_CHECKING:  # Workers start sooner without it.
+    from lowctrl.synthesis._problem import Problem
 
 # Many optima lie at infinite gain or on the stability boundary. Each factor of e in gain beyond
 # _HIGH_GAIN natural units, or in closeness to the boundary, must buy this fraction of the norm.
@@ -136,17 +139,27 @@ class Landscape:
             total += min(small, 5e-4) + 3e-7 * n**2 * loop.modal + 3e-9 * n**2 * (n + 2 * narrow)
         return 5e-5 + total
 
-    def overlooks_a_peak(self, matrix: Array, gamma: float) -> bool:
-        """Whether the true norm is above this estimate. If so, later estimates take more care."""
-        overlooked = False
-        for loop in self.loops if self._peak else ():
+    def overlooked_peak(self, matrix: Array, gamma: float) -> tuple[int, float] | None:
+        """The plant and frequency of a peak above this estimate, if there is one.
+
+        If an estimate made now would overlook it too, later ones take more care.
+        """
+        found = None
+        for index, loop in enumerate(self.loops) if self._peak else ():
             closed = Closed(loop, matrix)
             system = Realization(closed.A, closed.B, closed.C, closed.D, float(self.dt > 0))
             gain, frequency = peak_gain(system)
-            if gain > gamma * (1 + _OVERLOOKED) and len(loop.watched) < _MOST_WATCHED:
-                loop.watched.append(frequency)
-                overlooked = True
-        return overlooked
+            if gain <= gamma * (1 + _OVERLOOKED) or len(loop.watched) >= _MOST_WATCHED:
+                continue
+            found, gamma = (index, frequency), gain / (1 + _OVERLOOKED)
+            if not loop.watched or closed.estimate() < gamma:
+                # Tasks that are under way hold the old list.
+                self.loops = [
+                    *self.loops[:index],
+                    loop.watching(frequency),
+                    *self.loops[index + 1 :],
+                ]
+        return found
 
     def _violations(self, matrix: Array) -> list[tuple[float, Array]]:
         """How far each constraint on the controller is from holding, with its gradient."""
@@ -228,7 +241,7 @@ class Landscape:
             if -self._slow < rate < 0:
                 price += _PRICE * math.log(-self._slow / rate)
                 gradient = gradient - _PRICE / rate * closed.rate_gradient(spectrum, index)
-        for index in np.flatnonzero(np.abs(spectrum.values) > self._fast):
+        for index in np.flatnonzero(np.abs(spectrum.values) > self._fast).tolist():
             price += _FAST_PRICE * math.log(abs(spectrum.values[index]) / self._fast)
             gradient = gradient + _FAST_PRICE * closed.rate_gradient(spectrum, index, log=True)
         return price, gradient

@@ -6,6 +6,7 @@ directly, makes no records and checks nothing.
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -68,6 +69,12 @@ class Loop:
         narrow, wide = sorted((plant.nz, plant.nw))
         self.modal = plant.n > (19 if narrow <= NARROW else 26) or narrow**2 * wide > 15_000
 
+    def watching(self, frequency: float) -> Loop:
+        """A copy that knows of a peak overlooked at this frequency."""
+        loop = copy.copy(self)
+        loop.watched = [*self.watched, frequency]
+        return loop
+
     @property
     def oracles(self) -> tuple[bool, bool]:
         """Whether to ask AB13DD for the peak, and whether the modal form.
@@ -129,6 +136,14 @@ class Closed:
             modal = ModalResponse(self._values, self._vectors, self.B, self.C, self.D, discrete)
             found.append(modal.peak_frequency([hint, *loop.watched]))
         return found + loop.watched[2:]
+
+    def estimate(self) -> float:
+        """The peak gain as the search would see it, with no hint; 0 if that breaks down."""
+        try:
+            self.poles(True)
+            return max(Gain(self, frequency).value for frequency in self.peak_frequencies(0.0))
+        except np.linalg.LinAlgError:
+            return 0.0
 
     def h2_norm(self) -> float:
         """The H2 norm; in continuous time the feedthrough is known to cancel."""

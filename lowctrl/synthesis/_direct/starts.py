@@ -8,6 +8,7 @@ from lowctrl.numerics._records import Array, Realization
 from lowctrl.synthesis._direct.descent import Descent
 from lowctrl.synthesis._direct.landscape import Landscape
 from lowctrl.synthesis._structure.form import ControllerForm
+from lowctrl.synthesis._workers import Workers
 
 
 def random_start(landscape: Landscape, rng: np.random.Generator, gain: float = 1.0) -> Descent:
@@ -75,3 +76,16 @@ def from_part(landscape: Landscape, part: Realization, rng: np.random.Generator)
         unit = units.entries(form.order, rate)
         matrix[-extra:, :-extra] = (unit * rng.standard_normal(unit.shape))[-extra:, :-extra] * 0.3
     return start_at(landscape, matrix, "part")
+
+
+def best_first(
+    landscape: Landscape, starts: list[Descent], workers: Workers | None = None
+) -> list[Descent]:
+    """These starts, each evaluated, without those whose value is that of a better one."""
+    submit = (workers or Workers()).submit
+    pending = [submit(Descent.advance, start, landscape, 1, 0.0, np.inf) for start in starts]
+    kept: dict[tuple[bool, float], Descent] = {}
+    for descent in sorted((result() for result in pending), key=Descent.rank):
+        value = descent.value if descent.feasible else descent.infeasibility
+        kept.setdefault((descent.feasible, round(value, 3)), descent)
+    return list(kept.values())

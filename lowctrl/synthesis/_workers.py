@@ -1,0 +1,116 @@
+"""Tasks on joblib's active back end. Workers import this module, so it imports little."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import joblib
+from joblib.parallel import LokyBackend, get_active_backend
+
+from lowctrl.numerics._threads import quiet_numerics
+
+Result = TypeVar("Result")
+
+
+def _in_worker(function: Callable[..., Result], task: tuple) -> Result:
+    with quiet_numerics():
+        return function(*task)
+
+
+def spread(
+    function: Callable[..., Result], tasks: Sequence[tuple], n_jobs: int | None
+) -> Iterator[Result]:
+    """``function(*task)`` for each task, in order."""
+    if len(tasks) < 2 or joblib.effective_n_jobs(n_jobs) == 1:
+        return (function(*task) for task in tasks)
+    streaming = "generator" if get_active_backend()[0].supports_return_generator else "list"
+    pool = joblib.Parallel(n_jobs, return_as=streaming, batch_size=1, max_nbytes=None)
+    return iter(pool(joblib.delayed(_in_worker)(function, task) for task in tasks))
+
+
+class Workers:
+    """Takes tasks one by one, so that the next can depend on the results so far.
+
+    This plain kind runs a task in this process, and only once its result is asked for. The others
+    run it on a copy of its arguments, at any time before then: leave those unchanged meanwhile.
+    """
+
+    def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
+        """A function, to be called at most once, that waits for ``function(*task)``."""
+        return partial(function, *task)
+
+    def wake(self, function: Callable[[], object]) -> None:
+        """Let new processes start, and import this function, while the caller prepares tasks."""
+
+
+class _Processes(Workers):
+    """joblib's own processes begin each task as soon as one of them is free."""
+
+    def __init__(self, backend: LokyBackend, count: int) -> None:
+        self._backend, self._count = backend, count
+        self._unclaimed: set[Future] = set()
+
+    def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
+        future = self._backend.submit(partial(_in_worker, function, task))
+        self._unclaimed.add(future)
+        return partial(self._claim, future)
+
+    def _claim(self, future: Future) -> Any:
+        self._unclaimed.remove(future)
+        return future.result()
+
+    def wake(self, function: Callable[[], object]) -> None:
+        for _ in range(self._count):
+            self.submit(function)
+
+    def cancel(self) -> None:
+        """Drop the tasks that have not begun. Those that have are short, and end by themselves."""
+        for future in self._unclaimed:
+            future.cancel()
+
+
+class _Waves(Workers):
+    """Any other back end, such as Dask's, runs all the waiting tasks once one is asked for."""
+
+    def __init__(self, n_jobs: int | None) -> None:
+        self._n_jobs = n_jobs
+        self._waiting: list[tuple[Callable[[], Any], list]] = []
+
+    def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
+        slot: list[Result] = []
+        # Threads would share the arguments.
+        self._waiting.append((partial(function, *copy.deepcopy(task)), slot))
+        return partial(self._claim, slot)
+
+    def _claim(self, slot: list[Result]) -> Result:
+        if not slot:
+            wave, self._waiting = self._waiting, []
+            results = list(spread(_in_worker, [(call, ()) for call, _ in wave], self._n_jobs))
+            for (_, waiting), result in zip(wave, results, strict=True):
+                waiting.append(result)
+        return slot.pop()
+
+
+@contextmanager
+def open_workers(n_jobs: int | None) -> Iterator[Workers]:
+    """The workers that `n_jobs` and joblib's configuration ask for."""
+    backend, count = get_active_backend()[0], joblib.effective_n_jobs(n_jobs)
+    if count == 1 or not isinstance(backend, LokyBackend):
+        yield Workers() if count == 1 else _Waves(n_jobs)
+        return
+    # One call of Parallel must know its tasks beforehand, so they go to its back end directly.
+    backend = copy.copy(backend)
+    with joblib.Parallel(count, backend=backend, max_nbytes=None):
+        processes = _Processes(backend, count)
+        try:
+            yield processes
+        except KeyboardInterrupt:
+            backend.abort_everything(ensure_ready=False)
+            raise
+        finally:
+            processes.cancel()
