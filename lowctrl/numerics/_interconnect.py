@@ -8,7 +8,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lowctrl.errors import InputError
 from lowctrl.numerics._records import Array, Plant, Realization
@@ -16,9 +15,21 @@ from lowctrl.numerics._records import Array, Plant, Realization
 _NEARLY_ILL_POSED = 100.0
 
 
+def block_diagonal(*blocks: Array) -> Array:
+    """These matrices along the diagonal, without the overhead of SciPy's function."""
+    shape = sum(len(block) for block in blocks), sum(block.shape[1] for block in blocks)
+    whole = np.zeros(shape, np.result_type(float, *blocks))
+    row = column = 0
+    for block in blocks:
+        rows, columns = block.shape
+        whole[row : row + rows, column : column + columns] = block
+        row, column = row + rows, column + columns
+    return whole
+
+
 def append(*systems: Realization) -> Realization:
     """The block-diagonal system."""
-    A, B, C, D = (block_diag(*(getattr(s, name) for s in systems)) for name in "ABCD")
+    A, B, C, D = (block_diagonal(*(getattr(s, name) for s in systems)) for name in "ABCD")
     return Realization(A, B, C, D, systems[0].dt)
 
 
@@ -35,7 +46,7 @@ def vstack(*systems: Realization) -> Realization:
 
 def add(first: Realization, second: Realization) -> Realization:
     """The sum."""
-    A = block_diag(first.A, second.A)
+    A = block_diagonal(first.A, second.A)
     B, C = np.vstack([first.B, second.B]), np.hstack([first.C, second.C])
     return Realization(A, B, C, first.D + second.D, first.dt)
 
@@ -76,7 +87,7 @@ def lft(plant: Plant, controller: Realization) -> Realization:
         inverse = inverse.astype(np.longdouble)
         residual = np.eye(plant.nmeas) - inverse + plant.D22 @ (controller.D @ inverse)
         inverse = inverse + inverse @ residual
-    gain = controller.matrix @ block_diag(inverse, np.eye(controller.n))
+    gain = controller.matrix @ block_diagonal(inverse, np.eye(controller.n))
     # The controller's states reach y through D22 as well.
     gain[:, plant.nmeas :] += gain[:, : plant.nmeas] @ plant.D22 @ controller.C
     B2K, D12K = augmented.B2 @ gain, augmented.D12 @ gain
@@ -104,15 +115,15 @@ def augment(plant: Plant, order: int) -> Plant:
     """The plant on which a controller of this order is the static gain ``[[D, C], [B, A]]``."""
     zero, identity = np.zeros((order, order)), np.eye(order)
     return Plant(
-        block_diag(plant.A, zero),
+        block_diagonal(plant.A, zero),
         np.vstack([plant.B1, np.zeros((order, plant.nw))]),
-        block_diag(plant.B2, identity),
+        block_diagonal(plant.B2, identity),
         np.hstack([plant.C1, np.zeros((plant.nz, order))]),
-        block_diag(plant.C2, identity),
+        block_diagonal(plant.C2, identity),
         plant.D11,
         np.hstack([plant.D12, np.zeros((plant.nz, order))]),
         np.vstack([plant.D21, np.zeros((order, plant.nw))]),
-        block_diag(plant.D22, zero),
+        block_diagonal(plant.D22, zero),
         plant.dt,
     )
 

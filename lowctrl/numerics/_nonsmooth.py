@@ -21,6 +21,8 @@ _TRIALS = 25
 # Each kink that is crossed shrinks the inverse Hessian for good, so plain BFGS crawls along curved
 # valleys. Growing it after every full step takes about a third of the evaluations.
 _GROWTH = 1.5
+# The first trial promises at most this many times the fall that recent steps promised.
+_AMBITION = 4.0
 
 
 class Bfgs:
@@ -31,6 +33,7 @@ class Bfgs:
         self.inverse_hessian = (
             np.eye(len(x)) * first_step / max(float(np.linalg.norm(gradient)), 1e-8)
         )
+        self._recent_fall = np.inf
 
     def step(self, function: Function) -> bool:
         """Take one step; False if the line search failed, after which more are of little use."""
@@ -38,7 +41,7 @@ class Bfgs:
         slope = float(direction @ self.gradient)
         if not slope < 0:
             return False
-        low, high, length = 0.0, np.inf, 1.0
+        low, high, length = 0.0, np.inf, min(1.0, _AMBITION * self._recent_fall / -slope)
         accepted = None
         for _ in range(_TRIALS):
             x, ceiling = self.x + length * direction, self.value + _ARMIJO * length * slope
@@ -50,6 +53,8 @@ class Bfgs:
                 if gradient @ direction >= _WOLFE * slope:
                     if length >= 1:
                         self.inverse_hessian *= _GROWTH * np.sqrt(length)
+                    earlier = self._recent_fall / 2 if self._recent_fall < np.inf else 0.0
+                    self._recent_fall = max(-slope * length, earlier)
                     self._learn(length * direction, gradient - self.gradient)
                     self.x, self.value, self.gradient = accepted
                     return True

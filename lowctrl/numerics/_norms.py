@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 from slycot import _wrapper
 
+from lowctrl.numerics._interconnect import block_diagonal
 from lowctrl.numerics._probing import both_responses, rounding_gain
 from lowctrl.numerics._records import Array, Realization
 from lowctrl.numerics._stability import EPS, balance, is_stable, poles
@@ -195,15 +196,15 @@ def _crossings(system: Realization, level: float) -> Array:
     A, B, C, D = system.A, system.B / root, system.C / root, system.D / level
     n, (p, m) = system.n, D.shape
     coupling = np.block([[-np.eye(m), D.T], [D, -np.eye(p)]])
-    inward = scipy.linalg.block_diag(B, -C.T)
+    inward = block_diagonal(B, -C.T)
     outward = np.block([[np.zeros((m, n)), B.T], [C, np.zeros((p, n))]])
     if not system.discrete and n > _SCHUR_FROM_STATES and np.linalg.norm(D, 2) < 1 - 1e-6:
-        hamiltonian = scipy.linalg.block_diag(A, -A.T) - inward @ np.linalg.solve(coupling, outward)
+        hamiltonian = block_diagonal(A, -A.T) - inward @ np.linalg.solve(coupling, outward)
         values = np.linalg.eigvals(hamiltonian)
     else:
         # The pencil needs no inverse, so it stays accurate when the level is close to D's gain.
-        left = np.block([[scipy.linalg.block_diag(A, -A.T), inward], [outward, coupling]])
-        right = scipy.linalg.block_diag(np.eye(2 * n), np.zeros((m + p, m + p)))
+        left = np.block([[block_diagonal(A, -A.T), inward], [outward, coupling]])
+        right = block_diagonal(np.eye(2 * n), np.zeros((m + p, m + p)))
         if system.discrete:
             costate = slice(n, 2 * n)
             left[:, costate], right[:, costate] = right[:, costate].copy(), -left[:, costate]

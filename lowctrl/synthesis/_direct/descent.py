@@ -15,6 +15,8 @@ from lowctrl.synthesis._direct.landscape import Cost, Landscape, Memory
 _FIRST_STEP = {Entries: 5.0, Tilts: 1.0}
 # A fall in the logarithm of the cost under this, over a window of steps, is no progress.
 _STALL = 1e-5
+# A descent that slows down this close to a known minimum has found the same one.
+_SAME = 1e-3
 # The first phase ends this far inside the feasible set, or less for a lightly damped plant.
 _MARGIN = 1e-3
 
@@ -47,9 +49,17 @@ class Descent:
         return self.value, self.infeasibility
 
     def advance(
-        self, landscape: Landscape, evaluations: int, goal: float, deadline: float
+        self,
+        landscape: Landscape,
+        evaluations: int,
+        goal: float,
+        deadline: float,
+        known: float = np.inf,
     ) -> Descent:
-        """Go on for about this many evaluations, or until gamma is under `goal`."""
+        """Go on for about this many evaluations, or until gamma is under `goal`.
+
+        Another descent has found a minimum of value `known`; there is no need to polish it twice.
+        """
         stop = self.evaluations + evaluations
         before = self.rank()
         while not self.finished and self.evaluations < stop and not self.gamma <= goal:
@@ -59,8 +69,14 @@ class Descent:
                 self._restart(landscape)
             else:
                 self._step(landscape, self._bfgs)
+            if -_SAME / 10 < self.value - known < _SAME and self._is_slowing():
+                self.finished = True
         self.progress = before[0] - self.value if self.feasible else before[1] - self.infeasibility
         return self
+
+    def _is_slowing(self) -> bool:
+        window = 3 + self.matrix.size // 2
+        return len(self.history) > window and self.history[-window] < self.gamma * (1 + 4 * _SAME)
 
     def reassess(self, landscape: Landscape, peak: tuple[int, float]) -> None:
         """Forget the value, which overlooked this peak, and be ready to go on from here."""

@@ -91,12 +91,14 @@ class Race:
 
     def _hand_out(self, descent: Descent) -> None:
         leader = self.leader
+        lead = leader.value if leader else np.inf
         stint = Stint(
             copy.copy(self.landscape),
             self._slice,
             self._longest,
             int(np.clip(self.spent / 8, self._slice, self._longest)),
-            leader.value if leader else np.inf,
+            lead,
+            lead if leader in self._retired else np.inf,
             self._goal,
             self._options.deadline,
         )

@@ -22,13 +22,17 @@ def is_spent(descent: Descent, lead: float) -> bool:
 
 @dataclass(frozen=True)
 class Stint:
-    """About `quota` evaluations, in slices that grow with a descent's age up to `longest`."""
+    """About `quota` evaluations, in slices that grow with a descent's age up to `longest`.
+
+    `lead` is the leader's value, and `known` the same once another descent has settled there.
+    """
 
     landscape: Landscape
     shortest: int
     longest: int
     quota: int
     lead: float
+    known: float
     goal: float
     deadline: float
 
@@ -37,7 +41,7 @@ class Stint:
         stop = descent.evaluations + self.quota
         while True:
             length = min(max(descent.evaluations // 2, self.shortest), self.longest)
-            descent.advance(self.landscape, length, self.goal, self.deadline)
+            descent.advance(self.landscape, length, self.goal, self.deadline, self.known)
             if descent.evaluations + length > stop or is_spent(descent, self.lead):
                 return descent
 
