@@ -24,16 +24,16 @@ _MARGIN = 1e-3
 class Descent:
     """The best point so far is `matrix`: feasible with cost `value` once that is finite.
 
-    `unit` gives a size to each entry near this start.
+    `natural` gives a size to each entry near this start.
     """
 
-    def __init__(self, start: Array, unit: Array, origin: str) -> None:
+    def __init__(self, start: Array, natural: Array, origin: str) -> None:
         self.matrix, self.origin = start, origin
         self.value = self.gamma = self.infeasibility = np.inf
         self.history: list[float] = []
         self.evaluations, self.finished = 0, False
         self.progress = np.inf
-        self._natural, self._margin = unit, _MARGIN
+        self.natural, self._margin = natural, _MARGIN
         self._memory = Memory()
         self._bfgs: Bfgs | None = None
         self._values: list[float] = []
@@ -89,14 +89,14 @@ class Descent:
         """Begin afresh from the best point, with units that suit it."""
         self.matrix = landscape.form.clip(self.matrix)
         kind = Tilts if Tilts.keep_structure(landscape) else Entries
-        self._chart: Chart = kind(landscape, self.matrix, self._natural)
+        self._chart: Chart = kind(landscape, self.matrix, self.natural)
         x = np.zeros(landscape.form.free.sum())
         self._descending = True
         value, gradient = self._function(landscape)(x, np.inf)
         if not self.feasible:
             # Tilts would lead the first phase to infinite gain, where it often finds a dead end.
             self._descending, kind = False, Entries
-            self._chart = Entries(landscape, self.matrix, self._natural)
+            self._chart = Entries(landscape, self.matrix, self.natural)
             value, gradient = self._function(landscape)(x, np.inf)
             self._margin = min(self._margin, 0.1 * abs(value))
         if gradient is None or not x.size:

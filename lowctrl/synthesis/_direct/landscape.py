@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -100,13 +101,15 @@ class Landscape:
     """A problem's functions of the free part's matrix, on its own plants or on stand-ins.
 
     To stabilise, the cost is the H2 norm of `regulation`: it leaves every mode a real margin and
-    uses no needless gain.
+    uses no needless gain. `stabilise` asks for that cost, whatever the problem's objective.
     """
 
-    def __init__(self, problem: Problem, units: Units, plants: Sequence[Plant] = ()) -> None:
+    def __init__(
+        self, problem: Problem, units: Units, plants: Sequence[Plant] = (), stabilise: bool = False
+    ) -> None:
         self.form, self.units, self.dt = problem.form, units, problem.goal.dt
         self._stable, self._max_gain = problem.stable, problem.max_gain
-        order, name = self.form.order, problem.goal.objective.name
+        order, name = self.form.order, "stabilize" if stabilise else problem.goal.objective.name
         self._peak, self._decay = name == "hinf", problem.goal.decay
         plants = plants or problem.design_plants
         if name == "stabilize":
@@ -138,6 +141,20 @@ class Landscape:
             small = 6e-5 + 8e-7 * n * (n + narrow)
             total += min(small, 5e-4) + 3e-7 * n**2 * loop.modal + 3e-9 * n**2 * (n + 2 * narrow)
         return 5e-5 + total
+
+    def relaxed(self, allowance: float) -> Landscape:
+        """A copy in which every mode may grow this much faster."""
+        relaxed = copy.copy(self)
+        relaxed.loops = [loop.slowed(allowance) for loop in self.loops]
+        return relaxed
+
+    def growth(self, matrix: Array) -> float:
+        """The largest growth rate of any loop's modes; infinite if a loop is ill-posed."""
+        try:
+            poles = np.concatenate([Closed(loop, matrix).poles(False) for loop in self.loops])
+        except np.linalg.LinAlgError:
+            return np.inf
+        return float(growth_rates(poles, self.dt).max(initial=-np.inf))
 
     def overlooked_peak(self, matrix: Array, gamma: float) -> tuple[int, float] | None:
         """The plant and frequency of a peak above this estimate, if there is one.

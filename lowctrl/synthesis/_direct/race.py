@@ -53,7 +53,7 @@ class Race:
         self._longest = int(max(self._slice, _STINT / self._cost))
         self.budget = min(1500 + 350 * size, seconds / self._cost)
         self._confirmed = np.inf
-        self._dear = self._cost > 2e-3
+        self.dear = self._cost > 2e-3
         self.spent = 0
 
     @property
@@ -65,6 +65,11 @@ class Race:
     def leader(self) -> Descent | None:
         """The best descent so far."""
         return next(iter(self.ranking), None)
+
+    @property
+    def hard_to_stabilise(self) -> bool:
+        """Whether over a third of the descents that have ended found no feasible point."""
+        return 3 * sum(not descent.feasible for descent in self._retired) > len(self._retired)
 
     def run(self, starts: Iterator[Descent], exhaust: bool) -> None:
         """Race until the starts are used up if `exhaust`, and otherwise until more do not pay."""
@@ -123,7 +128,7 @@ class Race:
         resumed = [descent] if going_on else []
         # An optimiser steers into overlooked peaks, and a false leader would put the others out.
         while (leader := self.ranking[0]) in self._retired:
-            young = self._dear or leader.evaluations <= 4 * self._slice
+            young = self.dear or leader.evaluations <= 4 * self._slice
             due = leader.gamma <= self._goal or not (leader in resumed and young)
             if not due or not leader.value < self._confirmed - _AGREED / 3:
                 break
@@ -144,12 +149,12 @@ class Race:
         leader = ranking[0]
         if is_spent(descent, leader.value) or descent.evaluations > 3 * self.budget:
             return False
-        overrun = 2.5 if leader.progress > _LIVELY and not self._dear else 1.5
+        overrun = 2.5 if leader.progress > _LIVELY and not self.dear else 1.5
         share = overrun if descent is leader else 1
         return exhaust or self.spent <= share * self._allowance(leader)
 
     def _allowance(self, leader: Descent) -> float:
-        return self.budget if leader.feasible or self._dear else 3 * self.budget
+        return self.budget if leader.feasible or self.dear else 3 * self.budget
 
     def _worth_more_starts(self) -> bool:
         """Whether the best value has not been confirmed often enough, within the budget."""
@@ -163,6 +168,6 @@ class Race:
         agreeing = [d for d in ranking if d.value < leader.value + _AGREED]
         hits = sum(0.5 if d.origin == "shaken" else 1 for d in agreeing)
         misses = sum(d.feasible and d not in agreeing for d in self._retired)
-        if self._dear:
+        if self.dear:
             return hits < 2
         return hits < min(_CONFIRMATIONS + misses, _MOST_CONFIRMATIONS)

@@ -19,10 +19,12 @@ from lowctrl.synthesis._direct.informed import (
 from lowctrl.synthesis._direct.ladder import down_the_ladder
 from lowctrl.synthesis._direct.landscape import Landscape
 from lowctrl.synthesis._direct.race import Race
+from lowctrl.synthesis._direct.relaxation import Relaxation
 from lowctrl.synthesis._direct.stand_in import LARGE, stand_in
 from lowctrl.synthesis._direct.starts import best_first, from_part, random_start, shaken, start_at
 from lowctrl.synthesis._direct.stint import ready
 from lowctrl.synthesis._direct.units import Units
+from lowctrl.synthesis._problem import Problem
 from lowctrl.synthesis._search import Search
 from lowctrl.synthesis._workers import Workers, open_workers
 
@@ -64,7 +66,7 @@ class _DirectSearch:
         else:
             race = self._race(landscape, _LARGE_SECONDS)
             found = self._from_stand_ins(landscape)
-            own = self._own_starts(race, iter(found[1:]))
+            own = self._own_starts(race, problem, plants, iter(found[1:]))
             race.run(chain(given, found[:1], own), exhaust=False)
         if race.leader and any(loop.watched for loop in landscape.loops):
             search.best()  # Offers that overlooked a peak must be ranked anew to make room.
@@ -97,7 +99,7 @@ class _DirectSearch:
         except LowctrlError:  # The structure allows only one order.
             return []
         race = self._race(Landscape(problem, self.units, plants), seconds)
-        race.run(self._own_starts(race, iter(())), exhaust=False)
+        race.run(self._own_starts(race, problem, plants, iter(())), exhaust=False)
         return [problem.form.free_part(d.matrix) for d in race.ranking if d.feasible]
 
     @property
@@ -115,12 +117,18 @@ class _DirectSearch:
 
     def _explore(self, race: Race, given: list[Descent], plants: Sequence[Plant]) -> None:
         starts = self.options.starts
-        own = self._own_starts(race, self._informed(race, plants))
+        own = self._own_starts(race, self.problem, plants, self._informed(race, plants))
         race.run(chain(given, islice(own, starts)), exhaust=starts is not None)
 
-    def _own_starts(self, race: Race, informed: Iterator[Descent | None]) -> Iterator[Descent]:
+    def _own_starts(
+        self,
+        race: Race,
+        problem: Problem,
+        plants: Sequence[Plant],
+        informed: Iterator[Descent | None],
+    ) -> Iterator[Descent]:
         """Informed starts, random ones and shakes of the leader, in turn."""
-        landscape = race.landscape
+        landscape, regulation = race.landscape, None
         for turn in count():
             leader = race.leader if race.spent else None
             # The later informed starts are dear, so they wait until the race has a leader.
@@ -128,6 +136,9 @@ class _DirectSearch:
                 yield start
             elif leader and leader.feasible and turn % 3 == 1 and turn > 3:
                 yield shaken(landscape, leader.matrix, self.rng)
+            elif turn % 2 == 0 and race.hard_to_stabilise and not race.dear:
+                regulation = regulation or Landscape(problem, self.units, plants, stabilise=True)
+                yield Relaxation(random_start(landscape, self.rng), regulation)
             else:
                 yield random_start(landscape, self.rng)
 
