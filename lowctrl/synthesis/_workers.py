@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -22,6 +23,10 @@ def _in_worker(function: Callable[..., Result], task: tuple) -> Result:
         return function(*task)
 
 
+def _unpack_and_run(parcel: bytes) -> Any:
+    return _in_worker(*pickle.loads(parcel))
+
+
 def spread(
     function: Callable[..., Result], tasks: Sequence[tuple], n_jobs: int | None
 ) -> Iterator[Result]:
@@ -37,7 +42,7 @@ class Workers:
     """Takes tasks one by one, so that the next can depend on the results so far.
 
     This plain kind runs a task in this process, and only once its result is asked for. The others
-    run it on a copy of its arguments, at any time before then: leave those unchanged meanwhile.
+    run it on a copy made at once. So that all agree, leave its arguments unchanged meanwhile.
     """
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
@@ -56,7 +61,8 @@ class _Processes(Workers):
         self._unclaimed: set[Future] = set()
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
-        future = self._backend.submit(partial(_in_worker, function, task))
+        # Packed now, since joblib would do it in a thread while the caller goes on.
+        future = self._backend.submit(partial(_unpack_and_run, pickle.dumps((function, task))))
         self._unclaimed.add(future)
         return partial(self._claim, future)
 
@@ -79,18 +85,17 @@ class _Waves(Workers):
 
     def __init__(self, n_jobs: int | None) -> None:
         self._n_jobs = n_jobs
-        self._waiting: list[tuple[Callable[[], Any], list]] = []
+        self._waiting: list[tuple[bytes, list]] = []
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
         slot: list[Result] = []
-        # Threads would share the arguments.
-        self._waiting.append((partial(function, *copy.deepcopy(task)), slot))
+        self._waiting.append((pickle.dumps((function, task)), slot))
         return partial(self._claim, slot)
 
     def _claim(self, slot: list[Result]) -> Result:
         if not slot:
             wave, self._waiting = self._waiting, []
-            results = list(spread(_in_worker, [(call, ()) for call, _ in wave], self._n_jobs))
+            results = list(spread(_unpack_and_run, [(parcel,) for parcel, _ in wave], self._n_jobs))
             for (_, waiting), result in zip(wave, results, strict=True):
                 waiting.append(result)
         return slot.pop()

@@ -1,26 +1,57 @@
-"""One worker against two, by the wall clock: python -m tests.benchmarks.parallel"""
+"""One worker against two, by the wall clock: python -m tests.benchmarks.parallel
+
+Two cores of a shared machine seldom do twice the work of one. So each round also runs two separate
+one-process designs at once, which shows the most that two workers could gain there and then.
+"""
 
 import argparse
+import multiprocessing
 import time
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
 import lowctrl as lc
+from tests.benchmarks.large_plants import rod
+
+CASES = {
+    "himat": lambda **options: lc.plants.himat().hinfsyn_loworder(3, **options),
+    "himat-48-starts": lambda **options: lc.plants.himat().hinfsyn_loworder(
+        3, starts=48, **options
+    ),
+    "carts-200-starts": lambda **options: lc.plants.two_carts().hinfsyn_loworder(
+        1, starts=200, **options
+    ),
+    "rod-200-states": lambda **options: rod(200).hinfsyn_loworder(0, **options),
+}
+
+
+def timed(case, n_jobs):
+    began = time.perf_counter()
+    design = CASES[case](n_jobs=n_jobs, progress=False)
+    return time.perf_counter() - began, design.gamma, design.K.D.tolist(), design.K.A.tolist()
+
+
+def one_round(case):
+    """The seconds of one process, and the speed-ups: cold, warm, and the machine's own."""
+    alone, cold, warm = (timed(case, n_jobs) for n_jobs in (1, 2, 2))
+    assert alone[1:] == cold[1:] == warm[1:], "the designs differ"
+    get_reusable_executor().shutdown()
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        together = np.mean([run[0] for run in pool.starmap(timed, [(case, 1)] * 2, chunksize=1)])
+    return alone[0], alone[0] / cold[0], alone[0] / warm[0], 2 * alone[0] / together
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=48)
-    starts = parser.parse_args().starts
-    plant, runs = lc.plants.himat(), {}
-    for label, n_jobs in (("one process", 1), ("two, starting them", 2), ("two, started", 2)):
-        began = time.perf_counter()
-        design = plant.hinfsyn_loworder(3, starts=starts, n_jobs=n_jobs, progress=False)
-        runs[label] = time.perf_counter() - began, design
-    serial, first = runs["one process"]
-    for label, (seconds, design) in runs.items():
-        same = np.array_equal(design.K.A, first.K.A) and design.gamma == first.gamma
-        print(f"{label:20} {seconds:6.1f} s  {serial / seconds:4.2f} times  same design: {same}")
+    parser.add_argument("--only", nargs="*", choices=CASES, default=list(CASES))
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    print(f"{'case':18} one process, s  new workers  running workers  two separate designs")
+    for case in arguments.only:
+        rounds = [one_round(case) for _ in range(arguments.rounds)]
+        for label, row in (*(("", row) for row in rounds), (case, np.median(rounds, axis=0))):
+            print("{:18} {:14.1f} {:12.2f} {:16.2f} {:21.2f}".format(label, *row), flush=True)
 
 
 if __name__ == "__main__":

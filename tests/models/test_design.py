@@ -1,4 +1,5 @@
 import inspect
+import multiprocessing
 import pickle
 
 import joblib
@@ -7,6 +8,7 @@ import pytest
 
 import lowctrl as lc
 from lowctrl.synthesis._direct.landscape import Landscape
+from lowctrl.synthesis._progress import Progress
 from tests import judges
 
 s = lc.tf("s")
@@ -131,8 +133,28 @@ def assert_same(first, second):
     assert np.array_equal(first.K.A, second.K.A)
 
 
-def test_workers_give_the_same_design():
-    assert_same(*(CARTS.hinfsyn_loworder(1, starts=5, n_jobs=n_jobs) for n_jobs in (1, 2)))
+@pytest.mark.parametrize("starts", [None, 5])
+def test_workers_give_the_same_design(starts):
+    alone = CARTS.hinfsyn_loworder(1, starts=starts)
+    assert_same(alone, CARTS.hinfsyn_loworder(1, starts=starts, n_jobs=2))
+    for backend in ("loky", "threading"):
+        with joblib.parallel_config(backend=backend, n_jobs=2):
+            assert_same(alone, CARTS.hinfsyn_loworder(1, starts=starts))
+
+
+def test_an_interrupt_stops_the_workers_and_keeps_the_best_design(monkeypatch):
+    stages = []
+
+    def interrupted_stage(self, text):
+        stages.append(text)
+        if len(stages) == 6:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "stage", interrupted_stage)
+    with pytest.raises(lc.Interrupted) as stop:
+        CARTS.hinfsyn_loworder(1, starts=50, n_jobs=2)
+    assert judges.stable(judges.closed_loop(CARTS, stop.value.best.K))
+    assert not multiprocessing.active_children()
 
 
 def test_a_dask_cluster_gives_the_same_design():
