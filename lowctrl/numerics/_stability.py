@@ -9,6 +9,8 @@ from scipy.linalg import lapack
 from lowctrl.numerics._records import Array, Realization
 
 EPS = float(np.finfo(float).eps)
+# Few models hold at this many times the speed of their fastest mode.
+TOO_FAST = 1e3
 
 
 def row_norms(matrix: Array) -> Array:

@@ -17,6 +17,7 @@ from lowctrl.errors import InputError, NotFoundError
 from lowctrl.numerics._norms import continuous_equivalents, gain_doubt
 from lowctrl.numerics._records import Array, Realization
 from lowctrl.numerics._stability import (
+    TOO_FAST,
     boundary_distance,
     decay_rate,
     format_values,
@@ -171,7 +172,8 @@ def _cautions(goal: Goal, controller: Realization, loops: Sequence[Realization])
     if not closed.size:
         return notes
     fastest = max(np.abs(closed).max(), np.abs(own).max(initial=0.0))
-    if not goal.dt and speeds.any() and fastest > 990 * speeds.max():
+    # The direct search often ends just at this limit.
+    if not goal.dt and speeds.any() and fastest > 0.99 * TOO_FAST * speeds.max():
         notes.append(
             f"High gain: the controller or the loop has a pole of magnitude {fastest:.2g}, where "
             f"the plant's fastest is {speeds.max():.2g}. Add a weight on the control signal or on "

@@ -75,7 +75,7 @@ class _Processes(Workers):
             self.submit(function)
 
     def cancel(self) -> None:
-        """Drop the tasks that have not begun. Those that have are short, and end by themselves."""
+        """Drop the tasks that have not begun. Those that have end within seconds."""
         for future in self._unclaimed:
             future.cancel()
 

@@ -1,7 +1,14 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import lowctrl as lc
+from lowctrl.models import _options
+from lowctrl.synthesis import _search
+from lowctrl.synthesis._direct import descent, relaxation
+from lowctrl.synthesis._progress import Progress
 from tests import judges
 from tests.random_plants import random_plant
 
@@ -166,3 +173,46 @@ def test_the_search_recovers_from_a_norm_routine_that_misses_peaks(monkeypatch):
     design = plant.hinfsyn_loworder(1, starts=6)
     assert_true_hinf(plant, design)
     assert design.gamma == pytest.approx(3.45, rel=2e-3)
+
+
+def test_a_time_limit_ends_a_search_that_stands_on_the_stability_boundary():
+    plant = lc.GeneralizedPlant.from_blocks(A=0, B1=1, B2=1, C1=[[1], [0]], D12=[[0], [1]], C2=1)
+    with pytest.raises(lc.NotFoundError, match="longer time_limit"):
+        plant.hinfsyn_loworder(0, start=0, starts=0, time_limit=1e-6)
+
+
+@pytest.mark.parametrize("ticks", [5, 40, 150, 400, 700, 1000, 1500])
+def test_the_search_ends_wherever_its_time_runs_out(ticks, monkeypatch):
+    clock = itertools.count()
+
+    def now():
+        tick = next(clock)
+        assert tick < ticks + 500, "the search goes on long past its limit"
+        return tick
+
+    for module in (descent, relaxation, _search, _options):
+        monkeypatch.setattr(module, "time", SimpleNamespace(time=now))
+    with pytest.raises(lc.NotFoundError):
+        (1 / (s**3 - 1)).stabilize(order=1, time_limit=ticks, method="nonsmooth")
+
+
+def test_a_structure_with_nothing_free_is_tried_once(monkeypatch):
+    stages = []
+    monkeypatch.setattr(Progress, "stage", lambda self, text: stages.append(text))
+    with pytest.raises(lc.NotFoundError):
+        random_plant(0).hinfsyn_loworder(
+            0, method="nonsmooth", structure=lc.Structure(D=np.zeros((2, 2)))
+        )
+    assert len(stages) == 1
+
+
+def test_no_starts_means_none_on_a_large_plant_too():
+    poles = -np.arange(1.0, 49.0)
+    plant = lc.GeneralizedPlant.from_blocks(
+        A=np.diag(poles), B1=np.ones((48, 1)), B2=np.ones((48, 1)),
+        C1=np.eye(2, 1) @ np.ones((1, 48)), C2=np.ones((1, 48)), D12=[[0], [1]],
+    )  # fmt: skip
+    # A state that nothing drives or reads has no gradient, so only another start would couple it.
+    design = plant.hinfsyn_loworder(1, start=lc.ss(-1, 0, 0, -0.1), starts=0)
+    assert_true_hinf(plant, design)
+    assert not design.K.B.any()

@@ -63,7 +63,7 @@ class Descent:
         stop = self.evaluations + evaluations
         before = self.rank()
         while not self.finished and self.evaluations < stop and not self.gamma <= goal:
-            if self.evaluations and time.time() > deadline:
+            if min(self.rank()) < np.inf and time.time() > deadline:  # Measure it at least once.
                 break
             if self._bfgs is None:
                 self._restart(landscape)

@@ -13,7 +13,7 @@ import numpy as np
 from lowctrl.numerics._interconnect import augment
 from lowctrl.numerics._norms import peak_gain
 from lowctrl.numerics._records import Array, Plant, Realization
-from lowctrl.numerics._stability import EPS, state_scale
+from lowctrl.numerics._stability import EPS, TOO_FAST, state_scale
 from lowctrl.synthesis._direct.loops import Closed, Gain, Loop, Spectrum, growth_rates
 from lowctrl.synthesis._direct.units import Units
 
@@ -24,11 +24,11 @@ if TYPE_CHECKING:  # Workers start sooner without it.
 # _HIGH_GAIN natural units, or in closeness to the boundary, must buy this fraction of the norm.
 _PRICE = 1e-4
 _HIGH_GAIN = 100.0
-# Few models hold this many times above its fastest mode, so a pole beyond that pays far more.
-_FAST, _FAST_PRICE = 1e3, 5e-4
+# A pole that is too fast for the plant's model to be trusted pays far more.
+_FAST_PRICE = 5e-4
 # A norm that falls as 1/gain would pay that price for ever; past this, rounding would decide it.
 _ABSURD_GAIN = 1e7
-# Rates, relative to the plant's slowest: where that price begins, and a stable controller's margin.
+# Relative to the plant's slowest rate: where closeness costs, and a stable controller's margin.
 _SLOW = 1e-3
 # An estimate this far under the norm has overlooked a peak; past this many, rounding is the cause.
 _OVERLOOKED, _MOST_WATCHED = 5e-4, 6
@@ -129,7 +129,7 @@ class Landscape:
             self.form.free / (_ABSURD_GAIN * np.maximum(largest, self.natural)) ** 2
         )
         self._slow = _SLOW * units.slowest
-        self._fast = np.inf if self.dt else _FAST * units.fastest
+        self._fast = np.inf if self.dt else TOO_FAST * units.fastest
         self._rounding = 1e3 * EPS / (self.dt or 1.0)
 
     @property

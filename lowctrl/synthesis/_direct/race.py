@@ -1,7 +1,7 @@
 """Race a few descents at a time, drop the hopeless ones, and stop when new ones only agree.
 
 Stints are judged in the order in which they were handed out, and each judgement hands out the next.
-So workers never wait for a round to end, and yet every decision rests on counts of evaluations,
+So workers need not wait for a round to end, and yet every decision rests on counts of evaluations,
 never on the clock or the number of workers.
 """
 
@@ -87,8 +87,10 @@ class Race:
 
     def _has_room(self, exhaust: bool) -> bool:
         """Few run at once at first, and more in a long run so that workers stay busy."""
-        if self._options.out_of_time and (self._running or self._retired):
+        if self.spent and self._options.out_of_time:
             return False
+        if not self.landscape.form.free.any():
+            return not self.ranking
         if exhaust:
             return len(self._running) < np.clip(8 * self.spent * self._cost, 4, 24)
         width = 2 if self.budget < 8 * self._slice else 3 + (self.spent * self._cost > 1)

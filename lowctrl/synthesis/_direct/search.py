@@ -32,6 +32,7 @@ from lowctrl.synthesis._workers import Workers, open_workers
 _SECONDS, _LARGE_SECONDS, _STAND_IN_SECONDS = 7.0, 14.0, 3.0
 _STATIC_SECONDS = 0.1
 _CARRIED_OVER = 8
+# The ladder's starts join the race once this share of its budget is spent.
 _LADDER_SHARE = 0.12
 # The search ends this close to the full-order optimum, or this far under the open loop's gain.
 _NEAR_BOUND, _ZERO = 1e-3, 1e-8
@@ -60,11 +61,13 @@ class _DirectSearch:
         parts = user_parts(problem, options.start)
         given += self._screened(landscape, parts)[: 2 * len(options.start)]
         search.lower_bound, self.full_order = full_order_reference(problem)
-        if max(plant.n for plant in plants) <= LARGE:
-            race = self._race(landscape, _SECONDS)
+        large = max(plant.n for plant in plants) > LARGE
+        race = self._race(landscape, _LARGE_SECONDS if large else _SECONDS)
+        if not large:
             self._explore(race, given, plants)
+        elif given and options.starts == 0:
+            race.run(iter(given), exhaust=False)
         else:
-            race = self._race(landscape, _LARGE_SECONDS)
             found = self._from_stand_ins(landscape)
             own = self._own_starts(race, problem, plants, iter(found[1:]))
             race.run(chain(given, found[:1], own), exhaust=False)

@@ -22,7 +22,7 @@ def is_spent(descent: Descent, lead: float) -> bool:
 
 @dataclass(frozen=True)
 class Stint:
-    """About `quota` evaluations, in slices that grow with a descent's age up to `longest`.
+    """Slices that grow with a descent's age up to `longest`: one, and more while `quota` lasts.
 
     `lead` is the leader's value, and `known` the same once another descent has settled there.
     """
@@ -40,9 +40,11 @@ class Stint:
         """Advance the descent, unless and until it is spent."""
         stop = descent.evaluations + self.quota
         while True:
-            length = min(max(descent.evaluations // 2, self.shortest), self.longest)
+            age = descent.evaluations
+            length = min(max(age // 2, self.shortest), self.longest)
             descent.advance(self.landscape, length, self.goal, self.deadline, self.known)
-            if descent.evaluations + length > stop or is_spent(descent, self.lead):
+            halted = descent.evaluations == age  # By the goal or the deadline.
+            if halted or descent.evaluations + length > stop or is_spent(descent, self.lead):
                 return descent
 
 
