@@ -96,3 +96,8 @@ def reduce_controller(plant: Plant, controller: Realization, order: int) -> list
                     if np.isfinite(reduced.matrix).all():
                         candidates.append(_padded(reduced, order))
     return candidates or [truncate(controller, order)]
+
+
+def at_most(plant: Plant, controller: Realization, order: int) -> list[Realization]:
+    """The controller if its order is low enough, else its reductions."""
+    return [controller] if controller.n <= order else reduce_controller(plant, controller, order)

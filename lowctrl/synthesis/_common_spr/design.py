@@ -13,13 +13,14 @@ from lowctrl.analysis._certificates import Certificate
 from lowctrl.errors import InputError, NotFoundError
 from lowctrl.numerics._norms import hinf_norm
 from lowctrl.numerics._records import Array, Realization
+from lowctrl.reduction._controller import at_most
 from lowctrl.synthesis._common_spr.cancellation import reductions
 from lowctrl.synthesis._common_spr.central import closed_loops, from_open_loop, from_roots
 from lowctrl.synthesis._common_spr.certificate import certify_hull
 from lowctrl.synthesis._common_spr.descent import Descent, Setup
 from lowctrl.synthesis._common_spr.fraction import require_convex
 from lowctrl.synthesis._common_spr.inequalities import UNSOLVED, Central, Iterate
-from lowctrl.synthesis._direct.informed import at_most, full_order_reference, user_parts
+from lowctrl.synthesis._direct.informed import full_order_reference, user_parts
 from lowctrl.synthesis._direct.units import Units
 from lowctrl.synthesis._fixed_order import design_at_order
 from lowctrl.synthesis._gate import Checked, check_matrix

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from lowctrl.errors import LowctrlError
+from lowctrl.reduction._controller import at_most
 from lowctrl.synthesis._direct.informed import (
-    at_most,
     full_order_part,
     full_order_reference,
     user_parts,

@@ -10,7 +10,7 @@ import numpy as np
 
 from lowctrl.errors import InputError, LowctrlError
 from lowctrl.numerics._records import Plant, Realization
-from lowctrl.reduction._controller import reduce_controller
+from lowctrl.reduction._controller import at_most
 from lowctrl.synthesis._direct.landscape import regulation
 from lowctrl.synthesis._direct.units import Units
 from lowctrl.synthesis._full_order import FullOrder, h2_full_order, hinf_start
@@ -37,11 +37,6 @@ def user_parts(problem: Problem, controllers: Sequence[Realization]) -> list[Rea
             )
         parts += at_most(problem.design_plants[0], part, problem.form.order)
     return parts
-
-
-def at_most(plant: Plant, part: Realization, order: int) -> list[Realization]:
-    """The controller if its order is low enough, else its reductions."""
-    return [part] if part.n <= order else reduce_controller(plant, part, order)
 
 
 def full_order_reference(problem: Problem) -> tuple[float | None, Realization | None]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lowctrl.errors import LowctrlError
 from lowctrl.numerics._records import Plant, Realization
-from lowctrl.synthesis._direct.informed import at_most
+from lowctrl.reduction._controller import at_most
 from lowctrl.synthesis._direct.landscape import Landscape
 from lowctrl.synthesis._direct.starts import best_first, from_part
 from lowctrl.synthesis._direct.units import Units

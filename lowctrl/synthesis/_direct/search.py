@@ -8,9 +8,9 @@ from itertools import chain, count, islice
 
 from lowctrl.errors import LowctrlError
 from lowctrl.numerics._records import Plant, Realization
+from lowctrl.reduction._controller import at_most
 from lowctrl.synthesis._direct.descent import Descent
 from lowctrl.synthesis._direct.informed import (
-    at_most,
     full_order_part,
     full_order_reference,
     parametrized_part,

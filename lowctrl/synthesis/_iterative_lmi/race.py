@@ -10,7 +10,8 @@ import numpy as np
 
 from lowctrl.errors import InputError, LowctrlError
 from lowctrl.numerics._records import Array
-from lowctrl.synthesis._direct.informed import at_most, full_order_reference, user_parts
+from lowctrl.reduction._controller import at_most
+from lowctrl.synthesis._direct.informed import full_order_reference, user_parts
 from lowctrl.synthesis._gate import check_matrix
 from lowctrl.synthesis._iterative_lmi.alternation import Alternation, Steps
 from lowctrl.synthesis._iterative_lmi.scaled import Scaled
