@@ -7,6 +7,7 @@ one-process designs at once, which shows the most that two workers could gain th
 import argparse
 import multiprocessing
 import time
+from functools import partial
 
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
@@ -15,21 +16,20 @@ import lowctrl as lc
 from tests.benchmarks.large_plants import rod
 
 CASES = {
-    "himat": lambda **options: lc.plants.himat().hinfsyn_loworder(3, **options),
-    "himat-48-starts": lambda **options: lc.plants.himat().hinfsyn_loworder(
-        3, starts=48, **options
-    ),
-    "carts-200-starts": lambda **options: lc.plants.two_carts().hinfsyn_loworder(
-        1, starts=200, **options
-    ),
-    "rod-200-states": lambda **options: rod(200).hinfsyn_loworder(0, **options),
+    "himat-48-starts": partial(lc.plants.himat().hinfsyn_loworder, 3, starts=48),
+    "carts-500-starts": partial(lc.plants.two_carts().hinfsyn_loworder, 1, starts=500),
+    "himat-sweep": partial(lc.plants.himat().order_sweep, [1, 2, 3, 4]),
+    "rod-300-states": partial(rod(300).hinfsyn_loworder, 0),
 }
 
 
 def timed(case, n_jobs):
+    """The seconds, then the matrices of each controller."""
     began = time.perf_counter()
-    design = CASES[case](n_jobs=n_jobs, progress=False)
-    return time.perf_counter() - began, design.gamma, design.K.D.tolist(), design.K.A.tolist()
+    result = CASES[case](n_jobs=n_jobs, progress=False)
+    seconds = time.perf_counter() - began
+    designs = [result] if isinstance(result, lc.Design) else result.values()
+    return seconds, *(getattr(design.K, name).tolist() for design in designs for name in "ABCD")
 
 
 def one_round(case):
