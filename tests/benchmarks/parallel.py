@@ -17,7 +17,7 @@ from tests.benchmarks.large_plants import rod
 
 CASES = {
     "himat-48-starts": partial(lc.plants.himat().hinfsyn_loworder, 3, starts=48),
-    "carts-500-starts": partial(lc.plants.two_carts().hinfsyn_loworder, 1, starts=500),
+    "carts-800-starts": partial(lc.plants.two_carts().hinfsyn_loworder, 1, starts=800),
     "himat-sweep": partial(lc.plants.himat().order_sweep, [1, 2, 3, 4]),
     "rod-300-states": partial(rod(300).hinfsyn_loworder, 0),
 }

@@ -8,6 +8,7 @@ never on the clock or the number of workers.
 from __future__ import annotations
 
 import copy
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterator
 
@@ -47,7 +48,7 @@ class Race:
         self.landscape, self._options, self._goal, self._report = landscape, options, goal, report
         self._workers = workers
         self._running: deque[tuple[Descent, Callable[[], Descent]]] = deque()
-        self._retired: list[Descent] = []
+        self._retired: list[Descent] = []  # Best first.
         size, self._cost = int(landscape.form.free.sum()), landscape.seconds
         self._slice = int(min(25 + 3 * size, max(10, 1.5 / self._cost)))
         self._longest = int(max(self._slice, _STINT / self._cost))
@@ -64,7 +65,8 @@ class Race:
     @property
     def leader(self) -> Descent | None:
         """The best descent so far."""
-        return next(iter(self.ranking), None)
+        running = [descent for descent, _ in self._running]
+        return min(self._retired[:1] + running, key=Descent.rank, default=None)
 
     @property
     def hard_to_stabilise(self) -> bool:
@@ -105,7 +107,7 @@ class Race:
             self._longest,
             int(np.clip(self.spent / 8, self._slice, self._longest)),
             lead,
-            lead if leader in self._retired else np.inf,
+            lead if leader in self._retired[:1] else np.inf,
             self._goal,
             self._options.deadline,
         )
@@ -117,7 +119,7 @@ class Race:
         age = before.evaluations
         descent = result()
         self._running.popleft()
-        self._retired.append(descent)
+        insort(self._retired, descent, key=Descent.rank)
         self.spent += descent.evaluations - age
         self._report(descent)
         count = len(self._running) + len(self._retired)
@@ -129,7 +131,7 @@ class Race:
         going_on = self._goes_on(descent, exhaust)
         resumed = [descent] if going_on else []
         # An optimiser steers into overlooked peaks, and a false leader would put the others out.
-        while (leader := self.ranking[0]) in self._retired:
+        while (leader := self._retired[0]) is self.leader:
             young = self.dear or leader.evaluations <= 4 * self._slice
             due = leader.gamma <= self._goal or not (leader in resumed and young)
             if not due or not leader.value < self._confirmed - _AGREED / 3:
@@ -138,8 +140,9 @@ class Race:
                 self._confirmed = leader.value
                 break
             leader.reassess(self.landscape, peak)
+            self._retired.sort(key=Descent.rank)
             resumed += [] if leader in resumed else [leader]
-        if leader in self._retired and leader.gamma <= self._goal:
+        if leader is self.leader and leader.gamma <= self._goal:
             return True
         for runner in resumed if not self._options.out_of_time else ():
             self._retired.remove(runner)
@@ -147,8 +150,7 @@ class Race:
         return False
 
     def _goes_on(self, descent: Descent, exhaust: bool) -> bool:
-        ranking = self.ranking
-        leader = ranking[0]
+        leader = self.leader or descent
         if is_spent(descent, leader.value) or descent.evaluations > 3 * self.budget:
             return False
         overrun = 2.5 if leader.progress > _LIVELY and not self.dear else 1.5
