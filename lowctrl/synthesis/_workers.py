@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -17,14 +18,20 @@ from lowctrl.numerics._threads import quiet_numerics
 
 Result = TypeVar("Result")
 
+# Sending work to a process and back costs about 3 ms, however little it is.
+_PARCEL_SECONDS = 0.06
+
 
 def _in_worker(function: Callable[..., Result], task: tuple) -> Result:
     with quiet_numerics():
         return function(*task)
 
 
-def _unpack_and_run(parcel: bytes) -> Any:
-    return _in_worker(*pickle.loads(parcel))
+def _run_parcel(parcel: bytes) -> tuple[list, float]:
+    """The results of these pickled calls, and the mean seconds that one took."""
+    calls, began = pickle.loads(parcel), time.perf_counter()
+    with quiet_numerics():
+        return [call() for call in calls], (time.perf_counter() - began) / len(calls)
 
 
 def spread(
@@ -42,7 +49,7 @@ class Workers:
     """Takes tasks one by one, so that the next can depend on the results so far.
 
     This plain kind runs a task in this process, and only once its result is asked for. The others
-    run it on a copy made at once. So that all agree, leave its arguments unchanged meanwhile.
+    run it on a copy, at any time before then: leave its arguments unchanged meanwhile.
     """
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
@@ -54,21 +61,38 @@ class Workers:
 
 
 class _Processes(Workers):
-    """joblib's own processes begin each task as soon as one of them is free."""
+    """joblib's own processes begin each task as soon as one of them is free.
+
+    While they have enough to do, short tasks are sent several at a time.
+    """
 
     def __init__(self, backend: LokyBackend, count: int) -> None:
         self._backend, self._count = backend, count
-        self._unclaimed: set[Future] = set()
+        self._held: list[tuple[Callable[[], Any], list]] = []
+        self._under_way: list[Future] = []
+        self._task_seconds = _PARCEL_SECONDS
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
-        # Packed now, since joblib would do it in a thread while the caller goes on.
-        future = self._backend.submit(partial(_unpack_and_run, pickle.dumps((function, task))))
-        self._unclaimed.add(future)
-        return partial(self._claim, future)
+        slot: list[tuple[Future, int]] = []
+        self._held.append((partial(function, *task), slot))
+        self._send(len(self._held) * self._task_seconds >= _PARCEL_SECONDS)
+        return partial(self._claim, slot)
 
-    def _claim(self, future: Future) -> Any:
-        self._unclaimed.remove(future)
-        return future.result()
+    def _send(self, at_once: bool) -> None:
+        self._under_way = [future for future in self._under_way if not future.done()]
+        if self._held and (at_once or len(self._under_way) < 2 * self._count):
+            # Packed here, since joblib would do it in a thread while the caller goes on.
+            parcel = pickle.dumps([call for call, _ in self._held])
+            self._under_way.append(self._backend.submit(partial(_run_parcel, parcel)))
+            for index, (_, slot) in enumerate(self._held):
+                slot.append((self._under_way[-1], index))
+            self._held = []
+
+    def _claim(self, slot: list[tuple[Future, int]]) -> Any:
+        self._send(not slot)
+        future, index = slot.pop()
+        results, self._task_seconds = future.result()
+        return results[index]
 
     def wake(self, function: Callable[[], object]) -> None:
         for _ in range(self._count):
@@ -76,7 +100,7 @@ class _Processes(Workers):
 
     def cancel(self) -> None:
         """Drop the tasks that have not begun. Those that have end within seconds."""
-        for future in self._unclaimed:
+        for future in self._under_way:
             future.cancel()
 
 
@@ -85,19 +109,20 @@ class _Waves(Workers):
 
     def __init__(self, n_jobs: int | None) -> None:
         self._n_jobs = n_jobs
-        self._waiting: list[tuple[bytes, list]] = []
+        self._held: list[tuple[bytes, list]] = []
 
     def submit(self, function: Callable[..., Result], *task: Any) -> Callable[[], Result]:
         slot: list[Result] = []
-        self._waiting.append((pickle.dumps((function, task)), slot))
+        # Threads would share the arguments.
+        self._held.append((pickle.dumps([partial(function, *task)]), slot))
         return partial(self._claim, slot)
 
     def _claim(self, slot: list[Result]) -> Result:
         if not slot:
-            wave, self._waiting = self._waiting, []
-            results = list(spread(_unpack_and_run, [(parcel,) for parcel, _ in wave], self._n_jobs))
-            for (_, waiting), result in zip(wave, results, strict=True):
-                waiting.append(result)
+            wave, self._held = self._held, []
+            done = list(spread(_run_parcel, [(parcel,) for parcel, _ in wave], self._n_jobs))
+            for (_, waiting), (results, _) in zip(wave, done, strict=True):
+                waiting += results
         return slot.pop()
 
 
