@@ -6,7 +6,7 @@ import copy
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -103,6 +103,12 @@ class _Processes(Workers):
         for future in self._under_way:
             future.cancel()
 
+    def kill(self) -> None:
+        """End the processes too, unless that cannot be done cleanly within a second or so."""
+        # loky's manager thread crashes if it is shut down before it has seen every task.
+        if not wait([future for future in self._under_way if future.cancel()], 1.5).not_done:
+            self._backend.abort_everything(ensure_ready=False)
+
 
 class _Waves(Workers):
     """Any other back end, such as Dask's, runs all the waiting tasks once one is asked for."""
@@ -140,7 +146,7 @@ def open_workers(n_jobs: int | None) -> Iterator[Workers]:
         try:
             yield processes
         except KeyboardInterrupt:
-            backend.abort_everything(ensure_ready=False)
+            processes.kill()
             raise
         finally:
             processes.cancel()

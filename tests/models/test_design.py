@@ -142,17 +142,19 @@ def test_workers_give_the_same_design(starts):
             assert_same(alone, CARTS.hinfsyn_loworder(1, starts=starts))
 
 
-def test_an_interrupt_stops_the_workers_and_keeps_the_best_design(monkeypatch):
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("stints", [6, 150])
+def test_an_interrupt_stops_the_workers_and_keeps_the_best_design(stints, monkeypatch):
     stages = []
 
     def interrupted_stage(self, text):
         stages.append(text)
-        if len(stages) == 6:
+        if len(stages) == stints:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Progress, "stage", interrupted_stage)
     with pytest.raises(lc.Interrupted) as stop:
-        CARTS.hinfsyn_loworder(1, starts=50, n_jobs=2)
+        CARTS.hinfsyn_loworder(1, starts=300, n_jobs=2)
     assert judges.stable(judges.closed_loop(CARTS, stop.value.best.K))
     assert not multiprocessing.active_children()
 
