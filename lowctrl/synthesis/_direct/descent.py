@@ -60,6 +60,7 @@ class Descent:
 
         Another descent has found a minimum of value `known`; there is no need to polish it twice.
         """
+        self._prepare(deadline)
         stop = self.evaluations + evaluations
         before = self.rank()
         while not self.finished and self.evaluations < stop and not self.gamma <= goal:
@@ -73,6 +74,9 @@ class Descent:
                 self.finished = True
         self.progress = before[0] - self.value if self.feasible else before[1] - self.infeasibility
         return self
+
+    def _prepare(self, deadline: float) -> None:
+        """A subclass may move the start here, beyond the evaluations that were asked for."""
 
     def _is_slowing(self) -> bool:
         window = 3 + self.matrix.size // 2

@@ -9,8 +9,6 @@ from __future__ import annotations
 
 import time
 
-import numpy as np
-
 from lowctrl.numerics._records import Array
 from lowctrl.synthesis._direct.descent import Descent
 from lowctrl.synthesis._direct.landscape import Landscape
@@ -30,19 +28,10 @@ class Relaxation(Descent):
         super().__init__(start.matrix, start.natural, start.origin)
         self._regulation: Landscape | None = regulation
 
-    def advance(
-        self,
-        landscape: Landscape,
-        evaluations: int,
-        goal: float,
-        deadline: float,
-        known: float = np.inf,
-    ) -> Descent:
-        """Go on as any descent does; the first call also walks the whole path."""
+    def _prepare(self, deadline: float) -> None:
         if self._regulation is not None:
             self.matrix = self._relax(self._regulation, deadline)
             self._regulation = None
-        return super().advance(landscape, evaluations, goal, deadline, known)
 
     def _relax(self, regulation: Landscape, deadline: float) -> Array:
         matrix = regulation.form.clip(self.matrix)

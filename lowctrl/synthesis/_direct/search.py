@@ -155,18 +155,18 @@ class _DirectSearch:
         higher = [reference for reference in references if reference]
         parts = [part for reference in higher for part in at_most(plants[0], reference, order)]
         screened = self._screened(landscape, parts)
+        ladder = None
         if order and higher and higher[0].n > order:
             pace = self.options.rng(order, 1), self._goal, self.options.deadline
             ladder = self.workers.submit(
                 down_the_ladder, problem, self.units, plants, higher, *pace
             )
-            yield from screened[:2]
+        yield from screened[:2]
+        if ladder:
             # By then another worker has had the time to climb down.
             while race.spent < _LADDER_SHARE * race.budget:
                 yield None
             yield from self._screened(landscape, ladder())[:2]
-        else:
-            yield from screened[:2]
         if plants is problem.design_plants:
             yield from self._screened(landscape, self._static_parts(plants, _STATIC_SECONDS)[:1])
         yield from screened[2:]
